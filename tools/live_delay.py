@@ -1,4 +1,4 @@
-"""Measures the delay that `echocancel live` adds for a call program, on a private PulseAudio.
+"""Measures the delay that `echocancel live` adds for a call program, on private sound servers.
 
 Bursts of sound are recorded before and after each path, as a call program would record them. The
 delay is the time between a sample's two arrivals, so it includes every buffer and the canceller.
@@ -14,11 +14,14 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tools.pipewire_server import pipewire_server
 from tools.pulse_server import SAMPLE_RATE, PulseServer, pulse_server
 
 _LAYOUT = ("--raw", "--format=float32le", f"--rate={SAMPLE_RATE}", "--channels=1")
@@ -82,8 +85,9 @@ def delays_ms(
 
 def main() -> None:
     bursts = 30
-    for mode in ("--virtual", "--monitor"):
-        with pulse_server() as server:
+    servers = {"PulseAudio": pulse_server, "PipeWire": partial(pipewire_server, quantum=None)}
+    for (system, start), mode in product(servers.items(), ("--virtual", "--monitor")):
+        with start() as server:
             server.add_sink("mouth")
             live = (sys.executable, "-m", "echocancel", "live", mode, "--json", *sys.argv[1:])
             devices = ("--input-device", "mouth.monitor")
@@ -95,7 +99,7 @@ def main() -> None:
                 for name, path in paths.items():
                     delays = delays_ms(server, *path, bursts)
                     print(
-                        f"{mode} {name}: median {np.median(delays):.0f} ms, "
+                        f"{system} {mode} {name}: median {np.median(delays):.0f} ms, "
                         f"{delays.min():.0f} to {delays.max():.0f} ms"
                     )
 

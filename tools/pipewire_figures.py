@@ -3,8 +3,6 @@
 Each call goes through a private daemon in real time, so leave the machine idle for three minutes.
 """
 
-import argparse
-
 import numpy as np
 from pystoi import stoi
 
@@ -18,14 +16,15 @@ from tools.scoring.running import run_tool
 _ROOMS = ((0.15, 30), (0.3, 60), (0.5, 120))  # reverberation in seconds, delay in milliseconds
 _FAR_ONLY_S, _DOUBLE_TALK_S, _NEAR_ONLY_S = (4, 7), (7, 11), (12, 15)
 _ATTEMPTS = 3
-_QUANTUM = 256  # what each plugin's node.latency comes to on a desktop
+# WebRTC's own block. At any other quantum the module drops or repeats that plugin's audio.
+_QUANTUM = 480
 _WEBRTC = {"aec-echocancel": "aec-webrtc", "node.latency = 256/48000": ""}
 _OPTION = "echocancel.denoise = false"
+_ECHO_ONLY = {_OPTION: "webrtc.noise_suppression = false webrtc.high_pass_filter = false"}
 _SYSTEMS = {
     "echocancel": {},
     "WebRTC, its defaults": _WEBRTC,
-    "WebRTC, echo only": _WEBRTC
-    | {_OPTION: "webrtc.noise_suppression = false webrtc.high_pass_filter = false"},
+    "WebRTC, echo only": _WEBRTC | _ECHO_ONLY,
 }
 
 
@@ -70,22 +69,13 @@ def _measure(home: Home, call: Call) -> list[float]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--quantum",
-        type=int,
-        choices=(256, 512, 1024, 2048),
-        default=_QUANTUM,
-        help="frames in a cycle of the graph; raise it if audio is dropped (default %(default)s)",
-    )
-    quantum = parser.parse_args().quantum
     if missing := missing_packages():
         raise EchoCancelError(f"install {' '.join(missing)}")
     calls = [_call(seed, *room) for seed, room in enumerate(_ROOMS)]
     print("| | Echo loss | Talker alone | In double talk | STOI there | Microphone | Speaker |")
     print("|---" * 7 + "|")
     with home_with_plugin() as home:
-        home.least_quantum = quantum
+        home.quantum = _QUANTUM
         for name, changes in _SYSTEMS.items():
             home.configure(changes)
             means = np.mean([_measure(home, call) for call in calls], axis=0)

@@ -17,15 +17,18 @@ import numpy as np
 import soundfile
 from scipy.signal import correlate
 
+from echocancel._errors import EchoCancelError
 from echocancel.simulate._signals import Signal
-from tools.pulse_server import isolated_environment
+from tools.pulse_server import PulseServer, isolated_environment
 
 SAMPLE_RATE = 48_000
 INSTALLER = Path(__file__).with_name("pipewire")
 _SHIPPED_SETTINGS = Path(__file__).parents[1] / "csrc/pipewire/echocancel.conf"
+_LONG_QUANTUM = 1024  # frames in a cycle of the graph; this many ride out a busy machine
 _PATIENCE_S = 30
 _ATTEMPTS = 3  # without real-time priority the daemon misses a cycle now and then
 _MARGIN_S = 0.5  # of silence around a call, while the graph starts and drains
+_AS_ON_HARDWARE = "vm.overrides = { }"  # in a virtual machine it allows only long cycles
 _NO_HARDWARE_OR_DESKTOP = """
 alsa_monitor.enabled = false
 v4l2_monitor.enabled = false
@@ -36,7 +39,9 @@ default_access.properties["enable-flatpak-portal"] = false
 
 def missing_packages() -> list[str]:
     """By their Debian names."""
-    programs = {"pipewire-bin": "pw-link", "wireplumber": "wireplumber", "cmake": "cmake"}
+    programs = {"pipewire-bin": "pw-link"} | {
+        name: name for name in ("pipewire-pulse", "wireplumber", "cmake")
+    }
     missing = [package for package, program in programs.items() if not shutil.which(program)]
     return missing + ([] if Path("/usr/include/spa-0.2").is_dir() else ["libspa-0.2-dev"])
 
@@ -61,9 +66,7 @@ class Home:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.least_quantum = (
-            1024  # frames in a cycle of the graph; long ones ride out a busy machine
-        )
+        self.quantum: int | None = _LONG_QUANTUM  # None leaves it to the programs
         self.settings = folder / "pipewire/echocancel.conf"
         self.start = folder / ".local/lib/echocancel/start"
         self.environment = {
@@ -109,8 +112,31 @@ class Home:
             time.sleep(0.05)
 
     @contextmanager
-    def server(self, positions: Sequence[str] = ("FL", "FR")) -> Iterator[None]:
+    def daemon(self, devices: Sequence[str] = ()) -> Iterator[subprocess.Popen[bytes]]:
         """The stock daemon and session manager, with null devices in place of the hardware."""
+        clock = _AS_ON_HARDWARE
+        if self.quantum:
+            limits = (f"default.clock.{end}-quantum = {self.quantum}" for end in ("min", "max"))
+            clock += f" clock.power-of-two-quantum = false {' '.join(limits)}"
+        additions = {
+            "pipewire/pipewire.conf.d/clock.conf": f"context.properties = {{ {clock} }}",
+            "pipewire/pipewire.conf.d/devices.conf": f"context.objects = [ {' '.join(devices)} ]",
+            "pipewire/pipewire-pulse.conf.d/vm.conf": f"pulse.properties = {{ {_AS_ON_HARDWARE} }}",
+            "wireplumber/main.lua.d/60-test.lua": _NO_HARDWARE_OR_DESKTOP,
+            "wireplumber/bluetooth.lua.d/60-test.lua": "bluez_monitor.enabled = false",
+        }
+        for name, text in additions.items():
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).write_text(text)
+        with self.running("pipewire") as process:
+            self.retry("pw-link", "--output")
+            with self.running("wireplumber"):
+                self.retry("pw-metadata", until='"default"')
+                yield process
+
+    @contextmanager
+    def server(self, positions: Sequence[str] = ("FL", "FR")) -> Iterator[None]:
+        """With the devices of the picture above."""
         tracks = _tracks(positions)
         devices = [
             _null_device("speaker", "Sink", positions, priority=2000),
@@ -118,28 +144,16 @@ class Home:
             _null_device("feed", "Sink", tracks[:-1]),
             _null_device("tape", "Sink", tracks),
         ]
-        clock = f"default.clock.min-quantum = {self.least_quantum} vm.overrides = {{ }}"
-        additions = {
-            "pipewire/pipewire.conf.d/clock.conf": f"context.properties = {{ {clock} }}",
-            "pipewire/pipewire.conf.d/devices.conf": f"context.objects = [ {' '.join(devices)} ]",
-            "wireplumber/main.lua.d/60-test.lua": _NO_HARDWARE_OR_DESKTOP,
-            "wireplumber/bluetooth.lua.d/60-test.lua": "bluez_monitor.enabled = false",
-        }
-        for name, text in additions.items():
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.folder / name).write_text(text)
-        with self.running("pipewire"):
-            self.retry("pw-link", "--output")
-            with self.running("wireplumber"):
-                self.retry("pw-link", "--output", until="tape:monitor")
-                yield
+        with self.daemon(devices):
+            self.retry("pw-link", "--output", until="tape:monitor")
+            yield
 
     def play_call(self, mic: Signal, far: Signal, positions: Sequence[str] = ("FL", "FR")) -> Tape:
         """Runs the installed canceller in real time. `far` has a column for each position."""
         for _ in range(_ATTEMPTS):
             if tape := self._play_once(mic, far, positions):
                 return tape
-        raise TimeoutError("the graph keeps dropping audio: the machine is too busy")
+        raise EchoCancelError("the graph keeps dropping audio: the machine is too busy")
 
     def _play_once(self, mic: Signal, far: Signal, positions: Sequence[str]) -> Tape | None:
         tracks, margin = _tracks(positions), round(_MARGIN_S * SAMPLE_RATE)
@@ -198,3 +212,17 @@ def home_with_plugin() -> Iterator[Home]:
         home = Home(Path(name))
         home.check(INSTALLER, "install")
         yield home
+
+
+@contextmanager
+def pipewire_server(quantum: int | None = _LONG_QUANTUM) -> Iterator[PulseServer]:
+    """`pulse_server`, but with PipeWire behind the same interface."""
+    with tempfile.TemporaryDirectory(prefix="pw-") as name:
+        home = Home(Path(name))
+        home.quantum = quantum
+        with home.daemon() as process, home.running("pipewire-pulse"):
+            home.retry("pactl", "info")
+            server = PulseServer(process, home.environment)
+            server.add_room()
+            home.retry("pactl", "info", until="Default Source: room.monitor")
+            yield server

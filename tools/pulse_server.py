@@ -47,6 +47,11 @@ class PulseServer:
             "norewinds=1",  # wakes at once, and never takes back what its monitor has given out
         ).strip()
 
+    def add_room(self) -> None:
+        self.add_sink("room")
+        self.pactl("set-default-sink", "room")
+        self.pactl("set-default-source", "room.monitor")
+
 
 def isolated_environment(folder: Path) -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PULSE_")}
@@ -81,9 +86,7 @@ def pulse_server() -> Iterator[PulseServer]:
                     raise RuntimeError(f"PulseAudio did not start:\n{(folder / 'log').read_text()}")
                 time.sleep(0.02)
             server = PulseServer(process, environment)
-            server.add_sink("room")
-            server.pactl("set-default-sink", "room")
-            server.pactl("set-default-source", "room.monitor")
+            server.add_room()
             yield server
         finally:
             process.kill()

@@ -42,6 +42,7 @@ struct ec_duplex {
     int shift;           /* of the echo, by a slip that the canceller has yet to be told of */
     uint64_t shift_due;  /* in `cancelled_frames` */
     ec_relay far_relay, clean_relay;
+    double clean_served_at;
     ec_fifo fifo;
     void *state;
     size_t state_size;
@@ -219,43 +220,59 @@ static void cancel_chunk(ec_duplex *duplex, size_t count) {
     meter_power(duplex, &duplex->meters.clean_power, clean, 1, count);
 }
 
+static void cancel_paired(ec_duplex *duplex) {
+    const size_t count = frames_paired(duplex);
+    if (!count)
+        return;
+    const double started = duplex->config.clock();
+    for (size_t done = 0; done < count; done += CHUNK_FRAMES)
+        cancel_chunk(duplex, smaller(count - done, CHUNK_FRAMES));
+    const float load =
+        (float)((duplex->config.clock() - started) * duplex->config.sample_rate / (double)count);
+    smooth(duplex, &duplex->meters.load, load, count);
+    duplex->meters.worst_load = fmaxf(duplex->meters.worst_load, load);
+}
+
 static void clean_microphone(ec_duplex *duplex, const float *input, size_t count, double now) {
     if (duplex->begun) /* many a microphone pops as it is switched on */
         inspect_microphone(duplex, input, count);
     write_remixed(&duplex->heard, input, (size_t)duplex->config.mic_channels, count);
     follow_speaker_clock(duplex, now);
-    for (size_t ready = frames_paired(duplex), run; ready; ready -= run) {
-        run = smaller(ready, CHUNK_FRAMES);
-        cancel_chunk(duplex, run);
-    }
+    cancel_paired(duplex);
     duplex->mic_frames += count;
     if (duplex->state_phase == STATE_WANTED) {
         ec_save(duplex->canceller, duplex->state, duplex->state_size);
         duplex->state_phase = STATE_READY;
     }
-
-    ec_duplex_meters *meters = &duplex->meters;
-    const float load =
-        (float)((duplex->config.clock() - now) * duplex->config.sample_rate / (double)count);
-    smooth(duplex, &meters->load, load, count);
-    meters->worst_load = fmaxf(meters->worst_load, load);
-    ec_get_stats(duplex->canceller, &meters->canceller);
+    ec_get_stats(duplex->canceller, &duplex->meters.canceller);
     if (!duplex->meters_ready) {
-        duplex->published = *meters;
+        duplex->published = duplex->meters;
         duplex->meters_ready = true;
     }
 }
 
-/* ---- PortAudio's side ---- */
+static void feed_clean_device(ec_duplex *duplex, float *output, size_t count, double now) {
+    /* A new listener must not hear what was said before. */
+    if (duplex->config.in_step && now - duplex->clean_served_at > STALLED_S)
+        ec_relay_restart(&duplex->clean_relay, &duplex->outgoing);
+    duplex->clean_served_at = now;
+    duplex->dropouts += ec_relay_read(&duplex->clean_relay, &duplex->outgoing, output, count);
+    duplex->clean_frames += count;
+}
+
+/* ---- The devices' side ---- */
+
+static double time_of_callback(const ec_duplex *duplex, const void *time) {
+    return duplex->config.in_step ? *(const double *)time : duplex->config.clock();
+}
 
 int ec_duplex_callback(const void *input, void *output, unsigned long frames, const void *time,
                        unsigned long flags, void *user_data) {
-    (void)time;
     ec_duplex *duplex = user_data;
     if (!duplex)
         return PA_ABORT;
     duplex->dropouts += (flags & PA_UNDERFLOW_OR_OVERFLOW) != 0;
-    const double now = duplex->config.clock();
+    const double now = time_of_callback(duplex, time);
     if (output && frames && duplex->config.speaker_channels)
         feed_speaker(duplex, output, frames, now);
     if (input && frames)
@@ -265,23 +282,23 @@ int ec_duplex_callback(const void *input, void *output, unsigned long frames, co
 
 int ec_duplex_relay_callback(const void *input, void *output, unsigned long frames,
                              const void *time, unsigned long flags, void *user_data) {
-    (void)time;
     ec_duplex *duplex = user_data;
     if (!duplex)
         return PA_ABORT;
     duplex->dropouts += (flags & PA_UNDERFLOW_OR_OVERFLOW) != 0;
+    const double now = time_of_callback(duplex, time);
     if (input && frames && duplex->config.far_channels) {
         const size_t channels = (size_t)duplex->config.far_channels;
         if (duplex->config.speaker_channels)
             write_remixed(&duplex->playback, input, channels, frames);
         else
-            take_reference(duplex, input, channels, frames, duplex->config.clock());
+            take_reference(duplex, input, channels, frames, now);
+        if (duplex->config.in_step) /* the microphone may have come first in this cycle */
+            cancel_paired(duplex);
         duplex->far_frames += frames;
     }
-    if (output && frames && duplex->config.clean_channels) {
-        duplex->dropouts += ec_relay_read(&duplex->clean_relay, &duplex->outgoing, output, frames);
-        duplex->clean_frames += frames;
-    }
+    if (output && frames && duplex->config.clean_channels)
+        feed_clean_device(duplex, output, frames, now);
     return PA_CONTINUE;
 }
 
@@ -308,10 +325,13 @@ ec_duplex *ec_duplex_create(ec_canceller *canceller, const ec_duplex_config *con
     if (config->speaker_channels)
         ec_pairing_init_for_speaker(&duplex->pairing, config->sample_rate,
                                     (int64_t)config->buffer_frames);
+    else if (config->in_step)
+        ec_pairing_init_in_step(&duplex->pairing, config->sample_rate);
     else
         ec_pairing_init_for_monitor(&duplex->pairing, config->sample_rate);
     ec_relay_init(&duplex->far_relay, config->sample_rate, config->buffer_frames);
-    ec_relay_init(&duplex->clean_relay, config->sample_rate, config->buffer_frames);
+    ec_relay_init(&duplex->clean_relay, config->sample_rate,
+                  config->in_step ? 0 : config->buffer_frames);
     const size_t between = DEVICE_QUEUE_S * (size_t)config->sample_rate;
     const size_t references = config->reference_channels == STEREO ? STEREO : 1;
     duplex->state_size = ec_save(canceller, NULL, 0);

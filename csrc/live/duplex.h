@@ -27,6 +27,9 @@ typedef struct {
     size_t buffer_frames;   /* the speaker's own buffer */
     int reference_channels; /* the canceller's far channels; 0 means 1 */
     double (*clock)(void);  /* seconds; NULL for the system's */
+    /* One thread serves every device once a cycle, and `time` points to the cycle's start, in
+     * seconds. The clean device is served only while somebody listens. */
+    bool in_step;
 } ec_duplex_config;
 
 typedef struct {

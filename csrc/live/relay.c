@@ -27,6 +27,16 @@ void ec_relay_init(ec_relay *relay, int sample_rate, size_t buffer_frames) {
                         .patience = (size_t)(PATIENCE_S * sample_rate)};
 }
 
+static void stop(ec_relay *relay) {
+    relay->flowing = false;
+    relay->excess = relay->elapsed = 0;
+}
+
+void ec_relay_restart(ec_relay *relay, ec_ring *ring) {
+    ec_ring_read(ring, NULL, ec_ring_count(ring));
+    stop(relay);
+}
+
 static bool is_pause(const float *samples, size_t count) {
     for (size_t i = 0; i < count; i++)
         if (fabsf(samples[i]) > PAUSE_PEAK)
@@ -39,8 +49,7 @@ bool ec_relay_read(ec_relay *relay, ec_ring *ring, float *frames, size_t count) 
     const size_t waiting = ec_ring_count(ring);
     if (waiting < count + (relay->flowing ? 0 : relay->cushion)) {
         const bool gap = relay->flowing;
-        relay->flowing = false;
-        relay->excess = relay->elapsed = 0;
+        stop(relay);
         memset(frames, 0, samples * sizeof(float));
         return gap;
     }

@@ -18,6 +18,9 @@ typedef struct {
 
 void ec_relay_init(ec_relay *relay, int sample_rate, size_t buffer_frames);
 
+/* Drops all that waits in `ring`. The gap that follows is not reported. */
+void ec_relay_restart(ec_relay *relay, ec_ring *ring);
+
 /* Fills `frames` from `ring`, with silence where it has run dry, and returns true if it has
  * just done so. Samples are never changed; a backlog is shed by shortening pauses. */
 bool ec_relay_read(ec_relay *relay, ec_ring *ring, float *frames, size_t count);

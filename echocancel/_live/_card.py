@@ -12,6 +12,7 @@ from echocancel._canceller import EchoCanceller
 from echocancel._errors import EchoCancelError
 from echocancel._files import Samples
 from echocancel._live._devices import share_a_clock
+from echocancel._live._graph import GraphStreams
 from echocancel._live._portaudio import close_streams, sounddevice
 from echocancel._live._route import CARD_ROLES, RELAYED_ROLES, Port, Route, common_rate, open_stream
 from echocancel._native import ffi, lib
@@ -43,6 +44,11 @@ _COUNTERS = {
 
 class DeviceGoneError(EchoCancelError):
     pass
+
+
+def _callback(role: str) -> Any:
+    relayed = role in RELAYED_ROLES
+    return ffi.addressof(lib, "ec_duplex_relay_callback" if relayed else "ec_duplex_callback")
 
 
 class Card:
@@ -80,7 +86,8 @@ class Card:
             "speaker_channels": self.speaker_channels,
             "far_channels": relayed_channels,
             "reference_channels": self.reference_channels,
-            "clean_channels": channels.get("clean", 0),
+            "clean_channels": 1 if route.graph_source else channels.get("clean", 0),
+            "in_step": route.graph_source is not None,
             "buffer_frames": round(self._buffer_s * self.sample_rate),
             "queue_frames": round(QUEUE_S * self.sample_rate),
         }
@@ -108,20 +115,30 @@ class Card:
         if self.speaker_channels and share_a_clock(self.route.mic, self.route.speaker):
             self._may_split = self.route.mic.system == "ALSA"
             groups[:2] = [groups[0] + groups[1]]
-        self._open(groups)
-        self._start(group[0].role for group in groups)
+        if self.route.graph_source:
+            self._join_graph(self.route.graph_source)
+        else:
+            self._open(groups)
+        self._start(self._streams)
         self._checked = time.monotonic()
+
+    def _join_graph(self, source_name: str) -> None:
+        buffer_frames = self._buffer_of(self._ports["microphone"]) * self.sample_rate
+        graph = GraphStreams(self._duplex, self.sample_rate, buffer_frames, self.route.owner)
+        self._streams["microphone"] = graph
+        for role, port in self._ports.items():
+            graph.record(port, _callback(role))
+        graph.offer_microphone(source_name, _callback("clean"))
 
     def _open(self, groups: list[list[Port]]) -> None:
         for group in groups:
             role = group[0].role
-            name = "ec_duplex_relay_callback" if role in RELAYED_ROLES else "ec_duplex_callback"
             self._streams[role] = open_stream(
                 group,
                 self.route,
                 self.sample_rate,
                 self._buffer_of(group[0]),
-                ffi.addressof(lib, name),
+                _callback(role),
                 self._duplex,
             )
 
@@ -187,7 +204,7 @@ class Card:
                 raise self._gone(port)
         # An output takes its first buffer at once, before it really plays.
         since_start = min(self._moved[role] - self._at_start[role] for role in self._ports)
-        two_streams = not self._streams.keys().isdisjoint(("speaker", "monitor"))
+        two_streams = "speaker" in self._streams or "monitor" in self._ports
         settle_s = _PAIRED_S if two_streams and not self.running else _SETTLE_S
         self._awake = since_start > max(2 * self._buffer_s, settle_s) * self.sample_rate
         if self._awake and not self.running:

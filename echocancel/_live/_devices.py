@@ -63,7 +63,7 @@ def card_devices() -> list[Device]:
 
 def server_devices(direction: Direction) -> list[Device]:
     kind = SERVER_KINDS[direction]
-    listed = _pulse.entries(kind)
+    listed = _pulse.devices_with_masters(kind)
     gateway = next((device for device in card_devices() if device.name == _GATEWAY), None)
     if gateway is None:
         raise EchoCancelError(
@@ -72,7 +72,7 @@ def server_devices(direction: Direction) -> list[Device]:
         )
     default = _pulse.default_name(kind)
     devices = []
-    for entry in listed:
+    for entry, master in listed:
         layout = re.search(r"(\d+)ch (\d+)Hz", entry["Sample Specification"])
         channels, rate = map(int, layout.groups()) if layout else (2, gateway.sample_rate)
         devices.append(
@@ -86,7 +86,7 @@ def server_devices(direction: Direction) -> list[Device]:
                 (direction,) if entry["Name"] == default else (),
                 entry["Name"],
                 entry.index,
-                entry["device.master_device"] or None,
+                master,
             )
         )
     return devices

@@ -12,7 +12,6 @@ from echocancel._errors import EchoCancelError
 from echocancel._live import _pulse
 
 _FAREWELL_TIMEOUT_S = 0.25
-_STREAM_KINDS = {"sink": "sink-input", "source": "source-output"}
 
 
 @dataclass
@@ -83,22 +82,21 @@ class LoopGuard:
     def _review(self) -> None:
         default = _pulse.default_name("sink")
         moved = default != self._default_sink and default not in self._virtual
-        for kind, stream_kind in _STREAM_KINDS.items():
-            streams = _pulse.entries(stream_kind)
-            names = {device.index: device["Name"] for device in _pulse.entries(kind)}
-            places = {stream.index: names.get(stream[kind.title()]) for stream in streams}
-            present = list(names.values())
+        for kind in ("sink", "source"):
+            streams, devices = _pulse.placed_streams(kind)
+            present = [device["Name"] for device in devices]
             preferred = default if kind == "sink" else default + _pulse.MONITOR
             if kind == "sink" and self._forwarder:
+                places = {stream.index: place for stream, place in streams}
                 self._keep_forwarder(self._forwarder, places, present, default)
-            for stream in streams:
-                role, place = self._role(stream), places[stream.index]
+            for stream, place in streams:
+                role = self._role(stream)
                 if role not in self._homes or place is None:
                     continue
                 follow = moved and self._follow_default and role in ("speaker", "monitor")
                 home = self._rehome(role, place, present, preferred, follow)
                 if home not in (None, place):
-                    _pulse.pactl(f"move-{stream_kind}", stream.index, self._homes[role])
+                    _pulse.move(kind, stream.index, self._homes[role])
         self._default_sink = default
 
     def _role(self, stream: _pulse.Entry) -> str:
@@ -124,7 +122,7 @@ class LoopGuard:
             finally:
                 self._open.release()
             for index in forwarder.users & places.keys():
-                _pulse.pactl("move-sink-input", index, forwarder.name)
+                _pulse.move("sink", index, forwarder.name)
 
     def _rehome(
         self, role: str, place: str | None, present: list[str], preferred: str, follow: bool

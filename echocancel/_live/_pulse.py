@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import time
 from dataclasses import dataclass
 
 from echocancel._errors import EchoCancelError
@@ -11,6 +12,9 @@ TIMEOUT_S = 5.0
 MONITOR = ".monitor"  # ends the name of the source that records a sink
 # pactl's labels are translated otherwise. Its JSON output is too new to rely on.
 UNTRANSLATED = {"LC_ALL": "C.UTF-8", "LANGUAGE": "C"}
+_STREAM_KINDS = {"sink": "sink-input", "source": "source-output"}
+_LINK_GROUP = "node.link-group"
+_MOVE_ATTEMPTS, _MOVE_WAIT_S = 10, 0.05
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,33 @@ def entries(kind: str) -> list[Entry]:
         elif found and (field := re.fullmatch(r'\t([\w ]+): (.*)|\t\t(\S+) = "(.*)"', line)):
             found[-1].fields[field[1] or field[3]] = field[2] or field[4] or ""
     return found
+
+
+def placed_streams(kind: str) -> tuple[list[tuple[Entry, str | None]], list[Entry]]:
+    """The streams of the sinks or of the sources, each with its device's name, and the devices."""
+    streams, devices = entries(_STREAM_KINDS[kind]), entries(kind)
+    names = {device.index: device["Name"] for device in devices}
+    return [(stream, names.get(stream[kind.title()])) for stream in streams], devices
+
+
+def move(kind: str, index: str, device: str) -> None:
+    """Returns once the stream is there: PipeWire moves it later, and may lose the request."""
+    for _ in range(_MOVE_ATTEMPTS):
+        pactl(f"move-{_STREAM_KINDS[kind]}", index, device)
+        if any((each.index, place) == (index, device) for each, place in placed_streams(kind)[0]):
+            return
+        time.sleep(_MOVE_WAIT_S)
+
+
+def devices_with_masters(kind: str) -> list[tuple[Entry, str | None]]:
+    """The sinks or the sources, each with the name of the device that it is a filter on."""
+    streams, devices = placed_streams(kind)
+    # PulseAudio names the master. On PipeWire a filter's two ends share a link group.
+    grouped = {each[_LINK_GROUP]: place for each, place in streams if each[_LINK_GROUP]}
+    return [
+        (device, device["device.master_device"] or grouped.get(device[_LINK_GROUP]))
+        for device in devices
+    ]
 
 
 def default_name(kind: str) -> str:

@@ -59,6 +59,7 @@ class Route:
     clean: Device | None = None  # an output that gets the clean audio
     monitor: Device | None = None  # records what others play to the speaker; we then play nothing
     fifo: int | None = None  # a descriptor that gets the clean audio
+    graph_source: str | None = None  # the name of a microphone to offer in PipeWire's graph
     owner: str = "echocancel"  # marks the streams on a sound server
 
     def ports(self, far_channels: int = 2) -> dict[str, Port]:

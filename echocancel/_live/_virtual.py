@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from echocancel._errors import EchoCancelError
-from echocancel._live import _pulse
+from echocancel._live import _graph, _pulse
 from echocancel._live._card import DeviceGoneError
 from echocancel._live._devices import (
     Device,
@@ -158,10 +158,12 @@ class _Builder:
 
     def add_microphone(self, route: Route) -> Route:
         name = self._free_name(_MICROPHONE)
-        # Newer PipeWire holds 170 ms of a pipe, and a raw card may lack the rate.
-        if route.monitor and route.mic.server_name and not _pulse.is_pipewire():
-            with suppress(EchoCancelError):  # the server does not see our files
-                return replace(route, fifo=self._pipe_source(name))
+        if route.monitor and route.mic.server_name:  # a raw card may lack the rate
+            if not _pulse.is_pipewire():  # whose pipes hold 170 ms
+                with suppress(EchoCancelError):  # the server does not see our files
+                    return replace(route, fifo=self._pipe_source(name))
+            elif _graph.can_join():
+                return replace(route, graph_source=name)
         feed = self._free_name(_FEED)
         self._null_sink(feed, 1, "Microphone feed (do not select)")
         # Call programs hide monitors, so this one is dressed up as a microphone.

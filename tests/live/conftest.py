@@ -1,17 +1,28 @@
+from functools import partial
+
 import pytest
 
-from tools.pulse_server import missing_packages, pulse_server
+from tools import pipewire_server, pulse_server
 
 pytest.register_assert_rewrite("tests.live.rig")
 
+SERVERS = {
+    "PulseAudio": pulse_server.pulse_server,
+    "PipeWire": pipewire_server.pipewire_server,
+    "stock PipeWire": partial(pipewire_server.pipewire_server, quantum=None),
+}
+
 
 @pytest.fixture
-def room(tmp_path):
+def room(request, tmp_path):
+    """On PulseAudio, unless the test names its servers with `rig.on`."""
     from tests.live.rig import Room  # only now, so that its assertions are rewritten
 
-    if missing := missing_packages():
+    name = getattr(request, "param", "PulseAudio")
+    missing = pulse_server.missing_packages()
+    if missing := missing + (pipewire_server.missing_packages() if "PipeWire" in name else []):
         pytest.skip(f"needs a sound server: install {' '.join(missing)}")
-    with pulse_server() as server:
+    with SERVERS[name]() as server:
         room = Room(server, tmp_path)
         yield room
         room.close()

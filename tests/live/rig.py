@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 from scipy.signal import correlate
 
@@ -25,6 +26,11 @@ import numpy as np, pytest, echocancel
 from echocancel._speech import demo_speech
 Live = functools.partial(echocancel.Live, buffer_ms={BUFFER_MS})
 """
+
+
+def on(*servers):
+    """Runs a test's `room` on each of these `SERVERS` of conftest.py."""
+    return pytest.mark.parametrize("room", servers, indirect=True)
 
 
 def speech(role, seconds, rate=RATE):

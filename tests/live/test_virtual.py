@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.live.rig import RATE, assert_cancelled, loss_db, speech, wait_for
+from tests.live.rig import RATE, assert_cancelled, loss_db, on, read, speech, wait_for
 from tools.live_delay import delays_ms
+
+on_both = on("PulseAudio", "PipeWire")
 
 
 def devices(room):
@@ -31,6 +33,7 @@ def hold_a_call(room, run, speaker, microphone):
     assert run.process.poll() is None
 
 
+@on_both
 def test_a_call_has_no_echo_even_when_the_virtual_devices_become_the_defaults(room):
     before = devices(room)
     run = room.live("--virtual")
@@ -44,6 +47,7 @@ def test_a_call_has_no_echo_even_when_the_virtual_devices_become_the_defaults(ro
     assert devices(room) == before
 
 
+@on("PulseAudio", "stock PipeWire")
 def test_a_call_program_waits_under_40_ms_each_way_beside_devices_of_the_same_names(room):
     room.pactl(
         "load-module", "module-remap-source", "source_name=echocancel", "master=room.monitor"
@@ -61,6 +65,7 @@ def test_a_call_program_waits_under_40_ms_each_way_beside_devices_of_the_same_na
     assert devices(room) == before
 
 
+@on_both
 def test_the_monitor_cancels_whatever_plays_on_the_real_speaker(room):
     room.add_speaker("hifi")
     room.pactl("set-default-sink", "hifi")
@@ -74,6 +79,7 @@ def test_the_monitor_cancels_whatever_plays_on_the_real_speaker(room):
 
 
 @pytest.mark.parametrize("mode", ["--monitor", "--virtual"])
+@on_both
 def test_headphones_are_followed_as_they_come_and_go(room, mode):
     def reference():
         return room.stream("source-output", "echocancel.virtual.monitor")[1]
@@ -127,6 +133,7 @@ def test_a_speaker_outside_the_server_is_played_to_and_old_leftovers_are_cleared
         ("--monitor --clean-device default", {}, "is the speaker"),
     ],
 )
+@on_both
 def test_a_loop_is_refused_under_any_name(room, arguments, variables, message):
     room.server.add_sink("cable")
     room.pactl("load-module", "module-remap-source", "source_name=tap", "master=room.monitor")
@@ -173,3 +180,57 @@ def test_any_input_can_be_the_far_end_and_any_output_can_take_the_result(room):
     room.server.add_sink("cable_b", channels=2)
     run = room.live("--far-device", "cable_a", "--clean-device", "cable_b")
     hold_a_call(room, run, "cable_a", "cable_b.monitor")
+
+
+@on("PipeWire")
+def test_each_listener_hears_the_clean_audio_from_the_moment_that_it_joins(room):
+    room.server.add_sink("mouth")
+    run = room.live("--virtual", "--input-device", "mouth.monitor", "--record", "kept")
+    room.play(speech("near", 20) + np.random.default_rng(0).normal(0, 0.01, 20 * RATE), "mouth")
+    recordings = []
+    for seconds in (2, 4):
+        joined = run.at(seconds)["seconds"]
+        heard = room.listen("echocancel_mic")
+        wait_for(lambda heard=heard: len(heard()) > RATE // 2)
+        room.processes[-1].kill()
+        recordings.append((joined, np.trim_zeros(heard(), "f")[: RATE // 4]))
+    run.at(5.5)
+    run.process.terminate()
+    run.finish()
+    clean = read(room.folder / "kept/clean.wav").tobytes()
+    for joined, recording in recordings:
+        assert clean.find(recording.tobytes()) // 4 > (joined - 0.1) * RATE
+
+
+@on("PipeWire")
+def test_without_the_native_socket_the_pulse_interface_carries_the_call(room):
+    room.environment["PIPEWIRE_REMOTE"] = "absent"  # as in a sandbox
+    run = room.live("--virtual")
+    assert "ec_microphone_feed" in devices(room)
+    hold_a_call(room, run, "echocancel", "echocancel_mic")
+
+
+@on("PipeWire")
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_dead_or_frozen_pipewire_ends_the_run_and_keeps_the_recording(room, fate):
+    run = room.live("--monitor", "-o", "clean.wav")
+    run.at(1)
+    room.server.process.send_signal(fate)
+    assert run.finish() == 1
+    assert "the sound server has died" in run.messages
+    assert len(read(room.folder / "clean.wav")) >= 0.9 * RATE
+
+
+@on("PipeWire")
+def test_a_killed_run_takes_its_microphone_along_and_the_next_clears_its_speaker(room):
+    before = devices(room)
+    killed = room.live("--virtual")
+    during = devices(room)
+    assert b"running already" in room.command("live", "--virtual").stderr.read()
+    killed.process.kill()
+    wait_for(lambda: "echocancel_mic" not in devices(room))
+    run = room.live("--virtual")
+    assert devices(room) == during
+    run.process.terminate()
+    assert run.finish_promptly() == 143
+    assert devices(room) == before

@@ -52,7 +52,7 @@ def test_removes_the_echo_and_keeps_the_talker_and_the_playback(home):
     start = lag(near, tape.clean)
     assert abs(loss_db(near, tape.clean[start : start + len(near)])) < 1
     graph_delay = start - round(5.5 * RATE) - EchoCanceller(RATE, far_channels=2).latency
-    assert min(abs(graph_delay - cycles * home.least_quantum) for cycles in range(4)) <= 2
+    assert min(abs(graph_delay - cycles * home.quantum) for cycles in range(4)) <= 2
     late = lag(far, tape.played[:, 0])
     np.testing.assert_array_equal(tape.played[late:], stereo[: len(far) - late])
 
