@@ -12,8 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from itertools import product
 from typing import Any
@@ -30,6 +30,10 @@ _PERIOD_S = 0.3137  # no multiple of any block, so the bursts meet the blocks at
 _BURST_S = 0.06
 _LEVEL = 0.25
 _QUIET_S = 0.5  # before and after the bursts
+_SERVERS: dict[str, Callable[[], AbstractContextManager[PulseServer]]] = {
+    "PulseAudio": pulse_server,
+    "PipeWire": partial(pipewire_server, quantum=None),
+}
 
 
 @contextmanager
@@ -85,8 +89,7 @@ def delays_ms(
 
 def main() -> None:
     bursts = 30
-    servers = {"PulseAudio": pulse_server, "PipeWire": partial(pipewire_server, quantum=None)}
-    for (system, start), mode in product(servers.items(), ("--virtual", "--monitor")):
+    for (system, start), mode in product(_SERVERS.items(), ("--virtual", "--monitor")):
         with start() as server:
             server.add_sink("mouth")
             live = (sys.executable, "-m", "echocancel", "live", mode, "--json", *sys.argv[1:])

@@ -29,6 +29,12 @@ _PATIENCE_S = 30
 _ATTEMPTS = 3  # without real-time priority the daemon misses a cycle now and then
 _MARGIN_S = 0.5  # of silence around a call, while the graph starts and drains
 _AS_ON_HARDWARE = "vm.overrides = { }"  # in a virtual machine it allows only long cycles
+_NO_HARDWARE = """
+wireplumber.profiles = { main = {
+    hardware.audio = disabled hardware.bluetooth = disabled hardware.video-capture = disabled
+} }
+"""
+# The same for WirePlumber 0.4.
 _NO_HARDWARE_OR_DESKTOP = """
 alsa_monitor.enabled = false
 v4l2_monitor.enabled = false
@@ -122,6 +128,7 @@ class Home:
             "pipewire/pipewire.conf.d/clock.conf": f"context.properties = {{ {clock} }}",
             "pipewire/pipewire.conf.d/devices.conf": f"context.objects = [ {' '.join(devices)} ]",
             "pipewire/pipewire-pulse.conf.d/vm.conf": f"pulse.properties = {{ {_AS_ON_HARDWARE} }}",
+            "wireplumber/wireplumber.conf.d/60-test.conf": _NO_HARDWARE,
             "wireplumber/main.lua.d/60-test.lua": _NO_HARDWARE_OR_DESKTOP,
             "wireplumber/bluetooth.lua.d/60-test.lua": "bluez_monitor.enabled = false",
         }
@@ -140,7 +147,7 @@ class Home:
         tracks = _tracks(positions)
         devices = [
             _null_device("speaker", "Sink", positions, priority=2000),
-            _null_device("microphone", "Source/Virtual", ["MONO"], priority=2000),
+            _null_device("microphone", "Source/Virtual", ["MONO"], priority=3000),
             _null_device("feed", "Sink", tracks[:-1]),
             _null_device("tape", "Sink", tracks),
         ]
@@ -198,7 +205,7 @@ def _tracks(positions: Sequence[str]) -> list[str]:
 
 
 def _channel_map(tracks: Sequence[str]) -> str:
-    return f"--channel-map={','.join(tracks)}"
+    return f"--channel-map={','.join(tracks)},"  # version 1.4 drops a name that ends the text
 
 
 def lag(part: Signal, whole: Signal) -> int:

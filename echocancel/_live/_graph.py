@@ -26,7 +26,7 @@ _AUTOCONNECT, _MAP_BUFFERS, _RT_PROCESS = 1, 4, 16
 _CONNECTING = 1  # the states below it are error and unconnected
 _POSITIONS = {1: (2,), 2: (3, 4)}  # mono; front left and right
 
-_abi = FFI()
+_abi: Any = FFI()
 _DECLARATIONS = """
 struct pw_stream_events { uint32_t version; void *before[7], *process, *after[3]; };
 void pw_init(void *, void *);
