@@ -24,6 +24,7 @@ _LEAST_SEPARATION_DB = 8.0  # between the two talkers' balances
 _SHORTEST_ROUND_TRIP = RATE // 2000  # microphones 9 cm apart
 _ALONE_SHARE = 0.2  # of the range of balances, at either end; between them both talk
 _STRAY_SHARE = 0.1  # of one talker's pieces, that may have the other's lag
+_EARLY_REFLECTIONS = RATE // 100  # the strongest of them changes from word to word
 _PIECES_PER_LOOK = 60
 _CELL_SECONDS = 0.008
 _DECAY_DB_PER_SECOND = 100.0  # no faster than a room's
@@ -39,61 +40,86 @@ class _Piece:
 
 
 def find_bleed(
-    first: Side, second: Side, lag: float, start: float, stop: float, progress: Progress
+    first: Side, second: Side, lags: list[float], start: float, stop: float, progress: Progress
 ) -> tuple[Echo, Echo] | None:
-    """The echo in the first side and that in the second, if both lie near `lag` seconds."""
+    """The echo in the first side and that in the second, if each lies near one of `lags`."""
     with closing(Tape(first.mono(RATE))) as one, closing(Tape(second.mono(RATE))) as other:
         pieces: list[_Piece] = []
-        position, centre = round(start) * RATE, round(lag * RATE)
+        position = round(start) * RATE
         while position < stop * RATE and one.reaches(position):
             progress("Looking for echo", position / RATE, first.seconds)
             for at in range(position, position + _PIECES_PER_LOOK * PIECE, PIECE):
-                powers = one.read(at, PIECE).var(), other.read(at - centre, PIECE).var()
-                match = all(powers) and Comparison(one, other, at, centre).best(None)
-                if match and match.score >= _CLEAR_SCORE:
-                    balance_db = 10 * math.log10(powers[0] / powers[1])
-                    pieces.append(_Piece(at, match.lag, match.score, balance_db))
+                found = filter(None, (_piece(one, other, at, round(lag * RATE)) for lag in lags))
+                pieces += sorted(found, key=lambda piece: piece.score)[-1:]
             position += _PIECES_PER_LOOK * PIECE
-            if found := _two_talkers(pieces := pieces[-2 * _PIECES_PER_LOOK :], one, other):
-                return found
+            talkers = _two_talkers(pieces := pieces[-2 * _PIECES_PER_LOOK :])
+            # Two lags mean that the survey has judged the directions, and on more audio.
+            if talkers and (len(lags) == 2 or _echo_each_way(*talkers, one, other)):
+                return _echoes(*talkers)
     return None
 
 
-def _two_talkers(pieces: list[_Piece], one: Tape, other: Tape) -> tuple[Echo, Echo] | None:
+def _piece(one: Tape, other: Tape, start: int, centre: int) -> _Piece | None:
+    powers = one.read(start, PIECE).var(), other.read(start - centre, PIECE).var()
+    match = all(powers) and Comparison(one, other, start, centre).best(None)
+    if not match or match.score < _CLEAR_SCORE:
+        return None
+    return _Piece(start, match.lag, match.score, 10 * math.log10(powers[0] / powers[1]))
+
+
+class _Talker:
+    """The pieces in which one of the two speaks alone."""
+
+    def __init__(self, pieces: list[_Piece]) -> None:
+        self.pieces = pieces
+        self.lag = float(np.median([piece.lag for piece in pieces]))
+        self.balance_db = float(np.median([piece.balance_db for piece in pieces]))
+
+    def share_near(self, lag: float, distance: float) -> float:
+        return float(np.mean([abs(piece.lag - lag) < distance for piece in self.pieces]))
+
+
+def _two_talkers(pieces: list[_Piece]) -> tuple[_Talker, _Talker] | None:
+    """The second side's talker, then the first's."""
     if len(pieces) < 4:
         return None
     balances = sorted(piece.balance_db for piece in pieces)
     lowest, highest = balances[1], balances[-2]  # each talker needs two pieces
     margin = _ALONE_SHARE * (highest - lowest)
-    theirs = [piece for piece in pieces if piece.balance_db <= lowest + margin]
-    ours = [piece for piece in pieces if piece.balance_db >= highest - margin]
-    (lag, low_db), (back_lag, high_db) = (
-        np.median([(piece.lag, piece.balance_db) for piece in group], axis=0)
-        for group in (theirs, ours)
-    )
-    if high_db - low_db < _LEAST_SEPARATION_DB or lag - back_lag < _SHORTEST_ROUND_TRIP:
+    theirs = _Talker([piece for piece in pieces if piece.balance_db <= lowest + margin])
+    ours = _Talker([piece for piece in pieces if piece.balance_db >= highest - margin])
+    round_trip, separation_db = theirs.lag - ours.lag, ours.balance_db - theirs.balance_db
+    if separation_db < _LEAST_SEPARATION_DB or round_trip < _SHORTEST_ROUND_TRIP:
         return None
-    near = min(SAME_LAG, (lag - back_lag) / 2)
-    for group, way, other_lag in ((theirs, 1, back_lag), (ours, -1, lag)):
+    for talker, other in ((theirs, ours), (ours, theirs)):
+        by_chance = talker.share_near(talker.lag, _EARLY_REFLECTIONS) <= 0.5
         # A break gives two lags as well, but they do not go with the balance.
-        if np.mean([abs(each.lag - other_lag) < near for each in group]) > _STRAY_SHARE:
+        broken = talker.share_near(other.lag, min(SAME_LAG, round_trip / 2)) > _STRAY_SHARE
+        if by_chance or broken:
             return None
-        clearest = sorted(group, key=lambda piece: piece.score)[-3:]
-        likeness = sum(
+    return theirs, ours
+
+
+def _echo_each_way(theirs: _Talker, ours: _Talker, one: Tape, other: Tape) -> bool:
+    def likeness(talker: _Talker) -> float:
+        return sum(
             echo_likeness(
                 one.read(each.start, PIECE), other.read(each.start - int(each.lag), PIECE)
             )
-            for each in clearest
+            for each in sorted(talker.pieces, key=lambda piece: piece.score)[-3:]
         )
-        if likeness * way <= 0:
-            return None
 
-    def echo(group: list[_Piece], lag_samples: float, own_db: float, echo_db: float) -> Echo:
-        bleed = Bleed(float(lag - back_lag) / RATE, 10 ** (own_db / 10), 10 ** (echo_db / 10))
-        evidence = sum(piece.score for piece in group)
-        return Echo(float(lag_samples) / RATE, evidence, group[0].start / RATE, bleed)
+    return likeness(theirs) > 0 > likeness(ours)
 
-    return echo(theirs, lag, high_db, low_db), echo(ours, -back_lag, -low_db, -high_db)
+
+def _echoes(theirs: _Talker, ours: _Talker) -> tuple[Echo, Echo]:
+    def echo(source: _Talker, own: _Talker, way: int) -> Echo:
+        ratios = (10 ** (way * talker.balance_db / 10) for talker in (own, source))
+        bleed = Bleed((theirs.lag - ours.lag) / RATE, *ratios)
+        evidence = sum(piece.score for piece in source.pieces)
+        return Echo(way * source.lag / RATE, evidence, source.pieces[0].start / RATE, bleed)
+
+    return echo(theirs, ours, 1), echo(ours, theirs, -1)
 
 
 class OwnVoiceGate:

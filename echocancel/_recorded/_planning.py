@@ -64,9 +64,9 @@ def _with_bleed(
     echo = found.forward or found.backward
     if not echo or first.channels != 1 or second.channels != 1:
         return found
-    lag = echo.lag if found.forward else -echo.lag
+    lags = [way * each.lag for each, way in ((found.forward, 1), (found.backward, -1)) if each]
     stop = math.inf if goal == "both" else echo.found_at + _BLEED_SEARCH_SECONDS
-    echoes = find_bleed(first, second, lag, echo.found_at, stop, progress)
+    echoes = find_bleed(first, second, lags, echo.found_at, stop, progress)
     return replace(found, forward=echoes[0], backward=echoes[1]) if echoes else found
 
 

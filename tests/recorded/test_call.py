@@ -205,11 +205,11 @@ def test_it_says_when_it_cannot_tell_the_direction(run, second):
     np.testing.assert_array_equal(output.T, channels)
 
 
-@pytest.mark.parametrize("files", [1, 2])
-def test_both_directions(run, files):
+@pytest.mark.parametrize(("files", "delays"), [(1, (0.1, 0.25)), (2, (0.1, 0.25)), (1, (0.3, 0.4))])
+def test_both_directions(run, files, delays):
     first, second = talker(16, 1), talker(16, 2)
     first[8 * RATE :] = second[: 8 * RATE] = 0
-    sides = [first + echo_of(second, 0.1, 0.2), second + echo_of(first, 0.25, 0.3)]
+    sides = [first + echo_of(second, delays[0], 0.2), second + echo_of(first, delays[1], 0.3)]
     sides = [side + noise(len(side), seed) for seed, side in enumerate(sides)]
     result, clean = run(sides, both=True) if files == 1 else run(*sides, both=True)
     assert result.warnings == ()

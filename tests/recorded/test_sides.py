@@ -7,6 +7,9 @@ import pytest
 from pystoi import stoi
 
 from echocancel import EchoCancelError, process_call
+from echocancel._files import open_audio
+from echocancel._recorded._bleed import find_bleed
+from echocancel._recorded._side import Side
 from echocancel._speech import demo_speech
 from echocancel.cli import main
 from tests.recorded.calls import RATE, call, echo_of, load, loss_db, noise, save, talker
@@ -88,6 +91,25 @@ def test_microphones_that_bleed_keep_their_own_voices(tmp_path, gain, offset, ov
     for voice, mic, clean, quiet in zip(voices, mics, outputs, (0.89, 0.725), strict=True):
         assert stoi(voice[late:], clean[late:], RATE) > 0.97
         assert loss_db(mic, clean, quiet, quiet + 0.1) > 15
+
+
+@pytest.mark.parametrize("delays", [(0.05, 0.1), (0.1, 0.25), (0.3, 0.4), (0.6, 0.8)])
+def test_the_lags_of_echo_both_ways_are_true_or_not_given(tmp_path, delays):
+    turn = np.arange(16 * RATE) < 8 * RATE
+    voices = talker(16, 1) * turn, talker(16, 2) * ~turn
+    mics = [
+        voices[seed] + echo_of(voices[1 - seed], delay, 0.25) + noise(len(turn), seed)
+        for seed, delay in enumerate(delays)
+    ]
+    with open_audio(save(tmp_path / "call.wav", *mics, subtype="FLOAT")) as source:
+
+        def lags(*known):
+            sides = Side(source, (0,)), Side(source, (1,))
+            echoes = find_bleed(*sides, list(known), 0, 16, lambda *_: None)
+            return echoes and tuple(round(echo.lag, 3) for echo in echoes)
+
+        assert lags(delays[0], -delays[1]) == delays
+        assert lags(delays[0]) == (delays if sum(delays) < 0.3 else None)
 
 
 def test_a_break_in_a_call_whose_volume_changes_is_not_taken_for_bleed(tmp_path):
