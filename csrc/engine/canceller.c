@@ -3,7 +3,8 @@
 
 #include "engine/suppressor/model.h"
 
-#define BASS_TAIL 1.5f /* of the tail: rooms ring longest in the bass */
+#define BASS_TAIL 1.5f        /* of the tail: rooms ring longest in the bass */
+#define SECOND_ECHO_TAIL 0.6f /* of the first's */
 #define EARLY_SECONDS 0.064f
 #define SURENESS_PER_SECOND 12.0f /* of the finder's lead: from 0 to 1 in 80 ms */
 
@@ -39,7 +40,8 @@ static void plan_frames(ec_setup *setup, const ec_stft *stft, int far_channels) 
         setup->reference_past = setup->bass_taps;
         setup->channels = far_channels;
         setup->error_lag = ec_round_up(stft->hop, EC_BLOCK) / EC_BLOCK;
-        setup->takes_second_echo = true;
+        setup->second_taps = (int)(SECOND_ECHO_TAIL * (float)setup->taps);
+        setup->second_past = ec_round_up(setup->second_taps + stft->fft.size, EC_BLOCK);
     }
     setup->reference_past += ec_round_up(stft->fft.size, EC_BLOCK);
 }

@@ -10,7 +10,7 @@
 
 void ec_health_init(ec_health *health, const ec_setup *setup) {
     *health = (ec_health){.block_seconds = EC_BLOCK / setup->rate,
-                          .takes_second_echo = setup->takes_second_echo,
+                          .takes_second_echo = setup->second_taps > 0,
                           .verdict = EC_STATE_SEARCHING,
                           .quiet_seconds = IDLE_SECONDS};
 }

@@ -24,6 +24,13 @@ static inline float ec_fit_error(const ec_fit *fit) {
 /* Microphone over error power. */
 static inline float ec_fit_erle(const ec_fit *fit) { return fit->mic / ec_fit_error(fit); }
 
+/* The estimate's least-squares gain. It tends to 1 while the estimate is under `chance_share` of
+ * the microphone, since beside a talker the cross term is mostly chance. */
+static inline float ec_fit_gain(const ec_fit *fit, float chance_share) {
+    float chance = chance_share * fit->mic + EC_TINY_POWER;
+    return (fit->cross + chance) / (fit->estimate + chance);
+}
+
 /* Whether most of the estimate is in the microphone, however small a part of it. */
 static inline bool ec_fit_holds(const ec_fit *fit) { return fit->cross > 0.5f * fit->estimate; }
 

@@ -17,13 +17,14 @@ typedef struct {
     bool suppresses;
     bool banded; /* which filter runs */
     int taps;
-    int bass_taps;          /* how far the banded filter reaches in its low bins */
-    int early_taps;         /* those that hold the strongest reflection and most of the echo */
-    int channels;           /* of the far end, as the filter hears it */
-    int reference_past;     /* samples of the aligned far end that the filter may look back: whole
-                               blocks */
-    int error_lag;          /* blocks by which the filter's error comes late */
-    bool takes_second_echo; /* the filter can use a second reference */
+    int bass_taps;      /* how far the banded filter reaches in its low bins */
+    int early_taps;     /* those that hold the strongest reflection and most of the echo */
+    int channels;       /* of the far end, as the filter hears it */
+    int reference_past; /* samples of the aligned far end that the filter may look back: whole
+                           blocks */
+    int error_lag;      /* blocks by which the filter's error comes late */
+    int second_taps;    /* of a second reference; 0 if the filter cannot use one */
+    int second_past;    /* as reference_past */
     ec_profile profile;
 
     /* The frames of dsp/stft.h, for the suppressor and the banded filter. */

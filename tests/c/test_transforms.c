@@ -1,5 +1,6 @@
-/* The real FFT against the plain sum, and short-time spectra there and back. */
+/* The real FFT and the correlator against plain sums, and short-time spectra there and back. */
 #include "check.h"
+#include "dsp/correlator.h"
 #include "dsp/stft.h"
 
 static const double TWO_PI = 6.283185307179586;
@@ -35,6 +36,34 @@ static void test_fft(const ec_vector *vector, int size) {
         worst = worse(worst, fabs(back[n] - frame[n]));
     CHECK(worst < 1e-5, "%s, size %d: a sample is off by %g", vector->name, size, worst);
     free(frame), free(back), free(spectrum), free(arena.base);
+}
+
+static void test_correlator(const ec_vector *vector, int least_span, int count, int length) {
+    ec_correlator correlator;
+    ec_arena arena = {0};
+    ec_correlator_init(&correlator, &arena, vector, least_span);
+    ec_arena_allocate(&arena);
+    ec_correlator_init(&correlator, &arena, vector, least_span);
+    float *taps = allocate((size_t)length, sizeof(float)),
+          *samples = allocate((size_t)(count + length - 1), sizeof(float)),
+          *out = allocate((size_t)count, sizeof(float));
+    uint64_t seed = (uint64_t)length;
+    for (int n = 0; n < count + length - 1; n++) {
+        taps[n % length] = random_noise(&seed);
+        samples[n] = random_noise(&seed);
+        out[n % count] = 1;
+    }
+    ec_correlator_add(&correlator, out, count, taps, length, samples);
+    double worst = 0;
+    for (int i = 0; i < count; i++) {
+        double sum = 1;
+        for (int k = 0; k < length; k++)
+            sum += (double)taps[k] * samples[i + k];
+        worst = worse(worst, fabs(sum - out[i]) / sqrt(length));
+    }
+    CHECK(worst < 1e-5 && correlator.span >= least_span, "%s, %d of %d taps: off by %g",
+          vector->name, count, length, worst);
+    free(taps), free(samples), free(out), free(arena.base);
 }
 
 static void test_stft(const ec_vector *vector, int rate) {
@@ -77,6 +106,11 @@ int main(void) {
             test_fft(vector, SIZES[i]);
         for (size_t i = 0; i < COUNT(RATES); i++)
             test_stft(vector, RATES[i]);
+        for (int length = 1; length < 3000; length = 3 * length + 1) {
+            test_correlator(vector, 128, 128, length);
+            test_correlator(vector, 704, 32, length);
+            test_correlator(vector, 704, 704, length);
+        }
     }
     return finish_checks();
 }

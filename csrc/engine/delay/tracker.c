@@ -20,7 +20,7 @@ void ec_delay_tracker_init(ec_delay_tracker *tracker, const ec_setup *setup, flo
     tracker->error_lag = setup->error_lag * EC_BLOCK;
     tracker->taps = setup->taps;
     tracker->channels = setup->channels;
-    tracker->takes_second_echo = setup->takes_second_echo;
+    tracker->takes_second_echo = setup->second_taps > 0;
     tracker->block_seconds = EC_BLOCK / setup->rate;
     ec_delay_finder_init(&tracker->finder, setup, MOST_LEAD_SECONDS, EC_MAX_DELAY_SECONDS);
     ec_search_init(&tracker->search, setup);

@@ -16,7 +16,7 @@
 #define WINNING_RATIO 0.7f      /* or of that error, if this asks for less */
 #define LEAST_ERROR_SHARE 0.01f /* a short trial cannot prove less */
 
-enum { MOST_BLOCKS_AT_ONCE = 4 };
+enum { PACE = 4 }; /* over real time, while it catches up */
 
 static int whole_blocks(const ec_setup *setup, float seconds) {
     return ec_round_up((int)(seconds * setup->rate), EC_BLOCK);
@@ -33,8 +33,13 @@ void ec_trial_init(ec_trial *trial, const ec_setup *setup) {
     trial->length = whole_blocks(setup, TRIAL_SECONDS);
     trial->weights = ec_arena_floats(setup->arena, trial->channels * trial->taps);
     trial->correlation = ec_arena_floats(setup->arena, 2 * trial->reach);
-    trial->scratch = ec_arena_floats(setup->arena, 2 * trial->reach);
-    ec_history_init(&trial->estimates, setup->arena, 2 * trial->reach + EC_BLOCK, EC_BLOCK);
+    ec_correlator_init(&trial->correlator, setup->arena, setup->vector, 2 * trial->reach);
+    trial->scratch = ec_arena_floats(setup->arena, 1 + trial->correlator.span);
+    trial->estimates = ec_arena_floats(setup->arena, 2 * trial->reach + trial->correlator.span);
+}
+
+int ec_trial_past(const ec_trial *trial) {
+    return trial->lookback + trial->correlator.span / PACE + trial->reach + 2 * EC_BLOCK;
 }
 
 bool ec_trial_begin(ec_trial *trial, const ec_path_memory *memory, int peak_delay) {
@@ -55,37 +60,60 @@ bool ec_trial_begin(ec_trial *trial, const ec_path_memory *memory, int peak_dela
                          (memory->energy + EC_TINY_POWER);
     ec_zero(trial->correlation, 2 * trial->reach);
     trial->estimate_energy = trial->mic_energy = trial->error_energy = 0;
-    trial->behind = trial->lookback;
-    trial->done = 0;
+    trial->age = trial->done = 0;
     return true;
 }
 
-static void estimate_block(ec_trial *trial, const ec_trial_input *input, int start) {
-    float estimate[1 + EC_BLOCK] = {trial->last_estimate}, part[EC_BLOCK];
-    for (int channel = 0; channel < trial->channels; channel++) {
-        trial->vector->correlate(part, EC_BLOCK, trial->weights + channel * trial->taps,
-                                 trial->taps,
-                                 input->played[channel] + start - trial->delay - trial->taps + 1);
-        trial->vector->accumulate(estimate + 1, 1, part, 1, EC_BLOCK);
-    }
-    trial->last_estimate = estimate[EC_BLOCK];
-    ec_emphasise(ec_history_next(&trial->estimates), estimate + 1);
-    ec_history_advance(&trial->estimates, EC_BLOCK);
+static void estimate(ec_trial *trial, const ec_trial_input *input, int start, int count) {
+    float *plain = trial->scratch + 1;
+    plain[-1] = trial->last_estimate;
+    ec_zero(plain, count);
+    for (int channel = 0; channel < trial->channels; channel++)
+        ec_correlator_add(&trial->correlator, plain, count, trial->weights + channel * trial->taps,
+                          trial->taps,
+                          input->played[channel] + start - trial->delay - trial->taps + 1);
+    trial->last_estimate = plain[count - 1];
+    for (int at = 0; at < count; at += EC_BLOCK)
+        ec_emphasise(trial->estimates + 2 * trial->reach + at, plain + at);
 }
 
 /* The microphone is held back by `reach`, so that the estimate can be tried on both sides. */
-static void compare_block(ec_trial *trial, const ec_trial_input *input, int start) {
+static void compare(ec_trial *trial, const ec_trial_input *input, int start, int count) {
     const ec_vector *vector = trial->vector;
-    const float *centred = ec_history_next(&trial->estimates) - EC_BLOCK - trial->reach;
-    float mic[EC_BLOCK], error[EC_BLOCK];
-    ec_emphasise(mic, input->mic + start - trial->reach);
-    ec_emphasise(error,
-                 input->error + ec_min_int(start - trial->reach + trial->error_lag, -EC_BLOCK));
-    vector->correlate(trial->scratch, 2 * trial->reach, mic, EC_BLOCK, centred - trial->reach);
-    vector->accumulate(trial->correlation, 1, trial->scratch, 1, 2 * trial->reach);
-    trial->estimate_energy += vector->dot(centred, centred, EC_BLOCK);
-    trial->mic_energy += vector->dot(mic, mic, EC_BLOCK);
-    trial->error_energy += vector->dot(error, error, EC_BLOCK);
+    int first = ec_max_int(2 * trial->reach + EC_BLOCK - trial->done, 0); /* with both sides */
+    if (first >= count)
+        return;
+    float *mic = trial->scratch, error[EC_BLOCK];
+    for (int at = first; at < count; at += EC_BLOCK) {
+        int held = start + at - trial->reach;
+        ec_emphasise(mic + at - first, input->mic + held);
+        ec_emphasise(error, input->error + ec_min_int(held + trial->error_lag, -EC_BLOCK));
+        trial->error_energy += vector->dot(error, error, EC_BLOCK);
+    }
+    const float *earliest = trial->estimates + first, *centred = earliest + trial->reach;
+    count -= first;
+    ec_correlator_add(&trial->correlator, trial->correlation, 2 * trial->reach, mic, count,
+                      earliest);
+    trial->estimate_energy += vector->dot(centred, centred, count);
+    trial->mic_energy += vector->dot(mic, mic, count);
+}
+
+/* Goes through as many spans of audio as are due, and returns whether that was the last. */
+static bool catch_up(ec_trial *trial, const ec_trial_input *input) {
+    trial->age += EC_BLOCK;
+    int due = ec_min_int(PACE * trial->age, trial->lookback + trial->age);
+    while (trial->done < trial->length) {
+        int count = ec_min_int(trial->correlator.span, trial->length - trial->done);
+        if (trial->done + count > due)
+            return false;
+        int start = trial->done - trial->lookback - trial->age;
+        estimate(trial, input, start, count);
+        compare(trial, input, start, count);
+        memmove(trial->estimates, trial->estimates + count,
+                2 * (size_t)trial->reach * sizeof(float));
+        trial->done += count;
+    }
+    return true;
 }
 
 static bool judge(ec_trial *trial, ec_recalled_path *recalled) {
@@ -116,16 +144,7 @@ static bool judge(ec_trial *trial, ec_recalled_path *recalled) {
 
 ec_trial_verdict ec_trial_continue(ec_trial *trial, const ec_trial_input *input,
                                    ec_recalled_path *recalled) {
-    for (int blocks = 1;; blocks++) {
-        estimate_block(trial, input, -trial->behind - EC_BLOCK);
-        if (trial->done > 2 * trial->reach)
-            compare_block(trial, input, -trial->behind - EC_BLOCK);
-        trial->done += EC_BLOCK;
-        if (blocks == MOST_BLOCKS_AT_ONCE || trial->behind == 0)
-            break;
-        trial->behind -= EC_BLOCK;
-    }
-    if (trial->done < trial->length)
+    if (!catch_up(trial, input))
         return EC_TRIAL_RUNNING;
     if (judge(trial, recalled)) {
         ec_trial_forget_failures(trial);

@@ -4,6 +4,7 @@
 #ifndef EC_TRIAL_H
 #define EC_TRIAL_H
 
+#include "dsp/correlator.h"
 #include "engine/delay/path_memory.h"
 
 typedef struct {
@@ -14,10 +15,11 @@ typedef struct {
     float block_seconds;
 
     int delay, shift; /* of the reference, and of the weights where that would be negative */
-    int behind, done; /* samples */
+    int age, done;    /* samples since it began, and of its audio that it has been through */
+    ec_correlator correlator;
     float *weights, *correlation, *scratch;
     float early_share; /* of the path's energy */
-    ec_history estimates;
+    float *estimates;  /* twice the reach, and then the newest span */
     float last_estimate, estimate_energy, mic_energy, error_energy;
 
     float gain, share; /* of the microphone that it explained, in the last trial */
@@ -41,9 +43,7 @@ typedef enum { EC_TRIAL_RUNNING, EC_TRIAL_WON, EC_TRIAL_FAILED } ec_trial_verdic
 
 void ec_trial_init(ec_trial *trial, const ec_setup *setup);
 
-static inline int ec_trial_past(const ec_trial *trial) {
-    return trial->lookback + trial->reach + 2 * EC_BLOCK;
-}
+int ec_trial_past(const ec_trial *trial);
 
 /* Starts with the path's peak `peak_delay` samples after the far end, unless that has just failed.
  */

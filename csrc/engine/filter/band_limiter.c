@@ -4,7 +4,7 @@
 /* In power: 1.8 dB. A talker and an echo can cancel in the microphone, so a right estimate may
  * raise a band a little. */
 #define MOST_RISE 1.5f
-#define CHANCE_SHARE 0.2f /* of the microphone: beside a talker the cross term is mostly chance */
+#define CHANCE_SHARE 0.2f     /* see ec_fit_gain */
 #define FULL_VOLUME_FIT 0.77f /* the least-squares gain from which the whole estimate is used */
 
 enum { BAND_BINS = 8, KINDS = 3 };
@@ -38,11 +38,6 @@ EC_WIDEST static const float *measure_bands(const ec_band_limiter *limiter, cons
     return sums;
 }
 
-static float found_share(float mic, float cross, float estimate) {
-    float chance = CHANCE_SHARE * mic + EC_TINY_POWER;
-    return (cross + chance) / (estimate + chance);
-}
-
 EC_WIDEST static void choose_volumes(const ec_band_limiter *limiter, const float *now) {
     int bands = limiter->bands;
     float *means = limiter->means, *volumes = limiter->volumes, share = limiter->share;
@@ -53,7 +48,8 @@ EC_WIDEST static void choose_volumes(const ec_band_limiter *limiter, const float
         float per_estimate = 1 / (now[2 * bands + band] + EC_TINY_POWER);
         float best = now[bands + band] * per_estimate;
         float loudest = best + sqrtf(best * best + (MOST_RISE - 1) * now[band] * per_estimate);
-        float found = found_share(means[band], means[bands + band], means[2 * bands + band]);
+        ec_fit fit = {means[band], means[bands + band], means[2 * bands + band]};
+        float found = ec_fit_gain(&fit, CHANCE_SHARE);
         volumes[band] = ec_clamp(ec_min(loudest, found / FULL_VOLUME_FIT), 0, 1);
     }
 }

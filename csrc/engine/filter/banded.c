@@ -5,10 +5,9 @@
 #define KERNEL_WIDTH 4.0f  /* 2σ² over the expected power */
 #define OUTLIER_POWER 4.0f /* Ψ counts no frame as more than this many times the expected */
 #define USUAL_POWER_SECONDS 0.06f
-#define WANDER_SECONDS 20.0f  /* of far-end sound, in which a path may change altogether */
-#define SHIFTED_DOUBT 0.1f    /* the misalignment of weights that were moved along the taps */
-#define SECOND_ECHO_TAIL 0.6f /* of the first's */
-#define ABSURD_POWER 1e24f    /* far from overflow, and far above any audio */
+#define WANDER_SECONDS 20.0f /* of far-end sound, in which a path may change altogether */
+#define SHIFTED_DOUBT 0.1f   /* the misalignment of weights that were moved along the taps */
+#define ABSURD_POWER 1e24f   /* far from overflow, and far above any audio */
 
 enum {
     PROBED_LAG = 1, /* hops: where the strongest reflection is kept */
@@ -19,7 +18,7 @@ enum {
 
 void ec_banded_filter_init(ec_banded_filter *filter, const ec_setup *setup, ec_stft *stft) {
     ec_arena *arena = setup->arena;
-    int stride = stft->fft.stride, second_taps = (int)(SECOND_ECHO_TAIL * (float)setup->taps);
+    int stride = stft->fft.stride, second_taps = setup->second_taps;
     filter->vector = setup->vector;
     filter->stft = stft;
     filter->hop_seconds = (float)stft->hop / setup->rate;

@@ -4,7 +4,7 @@
 #define LEVEL_SECONDS 2.0f
 #define FIT_SECONDS 0.2f
 #define FAST_FIT_SECONDS 0.05f
-#define CHANCE_SHARE 0.5f /* of the microphone: beside a talker the cross term is mostly chance */
+#define CHANCE_SHARE 0.5f     /* see ec_fit_gain */
 #define FULL_VOLUME_FIT 0.58f /* the least-squares gain from which the whole estimate is used */
 #define ACTIVE_SHARE 1e-3f    /* 30 dB under its usual level the far end is pausing */
 #define LEVEL_LEAK_PER_SECOND 0.02f /* 0.1 dB: steady sound that stays quiet is heard again */
@@ -98,8 +98,7 @@ void ec_levels_forget_estimate(ec_levels *levels) {
 
 /* Turns the estimate down while it adds more than it removes. */
 static float safe_volume(const ec_fit *fast) {
-    float chance = CHANCE_SHARE * fast->mic + EC_TINY_POWER;
-    float best = (fast->cross + chance) / (fast->estimate + chance);
+    float best = ec_fit_gain(fast, CHANCE_SHARE);
     return ec_clamp(best * ec_max(1, best / (FULL_VOLUME_FIT * FULL_VOLUME_FIT)), 0, 1);
 }
 

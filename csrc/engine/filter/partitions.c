@@ -31,6 +31,15 @@ static int bins_before(const ec_partitions *partitions, int p) {
            (p - full - late) * partitions->bass_bins;
 }
 
+/* The bass partitions are no part of the response, so they take turns in one hop at the end. */
+static int emphasised_length(const ec_partitions *partitions) {
+    return 1 + ec_min_int(partitions->count, partitions->tail_count + 1) * partitions->hop;
+}
+
+static float *emphasised_of(const ec_partitions *partitions, int p) {
+    return partitions->emphasised + 1 + ec_min_int(p, partitions->tail_count) * partitions->hop;
+}
+
 void ec_partitions_init(ec_partitions *partitions, const ec_setup *setup, ec_stft *stft, int taps,
                         int bass_taps, float *response) {
     int hop = stft->hop, stride = stft->fft.stride;
@@ -53,7 +62,7 @@ void ec_partitions_init(ec_partitions *partitions, const ec_setup *setup, ec_stf
     partitions->spectrum = ec_arena_floats(setup->arena, 2 * stride);
     partitions->spectra = ec_arena_floats(setup->arena, count * 2 * stride);
     partitions->weights = ec_arena_floats(setup->arena, ROWS * bins_before(partitions, count));
-    partitions->emphasised = ec_arena_floats(setup->arena, 1 + count * hop);
+    partitions->emphasised = ec_arena_floats(setup->arena, emphasised_length(partitions));
     float *prior = partitions->prior = ec_arena_floats(setup->arena, count), sum = 0;
     for (int p = 0; prior && p < count; p++)
         sum += prior[p] = expf(-(float)(abs(p - STRONGEST) * hop) / setup->rate / PRIOR_SECONDS);
@@ -143,11 +152,11 @@ static float tap_scale(const ec_partitions *partitions) {
 /* Makes a partition's weights, and its part of the response, from its emphasised taps. */
 static void take_taps(ec_partitions *partitions, int p) {
     int hop = partitions->hop, stride = partitions->fft->stride, bins = bins_of(partitions, p);
-    const float *taps = partitions->emphasised + 1;
+    const float *taps = partitions->emphasised + 1, *own = emphasised_of(partitions, p);
     float *restrict frame = partitions->frame, *weights = weights_of(partitions, p);
     float scale = tap_scale(partitions), emphasis = partitions->emphasis;
     for (int i = 0; i < hop; i++)
-        frame[i] = scale * taps[p * hop + i];
+        frame[i] = scale * own[i];
     ec_zero(frame + hop, partitions->fft->size - hop);
     ec_real_fft_forward(partitions->fft, frame, partitions->spectrum);
     for (int row = 0; row < 2; row++)
@@ -159,7 +168,7 @@ static void take_taps(ec_partitions *partitions, int p) {
 }
 
 EC_WIDEST static void constrain(ec_partitions *partitions, int p) {
-    float *restrict taps = partitions->emphasised + 1 + p * partitions->hop;
+    float *restrict taps = emphasised_of(partitions, p);
     float scale = 1 / tap_scale(partitions);
     int stride = partitions->fft->stride, bins = bins_of(partitions, p);
     for (int row = 0; row < 2; row++) {
@@ -188,26 +197,25 @@ static void scale_values(float *values, int count, float gain) {
 void ec_partitions_scale(ec_partitions *partitions, float gain) {
     for (int p = 0; p < partitions->count; p++)
         scale_values(weights_of(partitions, p), 2 * bins_of(partitions, p), gain);
-    scale_values(partitions->emphasised, 1 + partitions->count * partitions->hop, gain);
+    scale_values(partitions->emphasised, emphasised_length(partitions), gain);
     scale_values(partitions->response, partitions->taps, gain);
 }
 
 void ec_partitions_load(ec_partitions *partitions, const float *response, float gain, int shift) {
     int taps = partitions->taps;
     float tap = 0;
-    for (int lag = 0; lag < partitions->count * partitions->hop; lag++) {
+    for (int lag = 0; lag < partitions->tail_count * partitions->hop; lag++) {
         int at = taps - 1 - lag - shift;
         tap = (at >= 0 && at < taps ? gain * response[at] : 0) + partitions->emphasis * tap;
         partitions->emphasised[1 + lag] = tap;
     }
-    for (int p = 0; p < partitions->count; p++) {
+    ec_zero(partitions->weights, ROWS * bins_before(partitions, partitions->count));
+    for (int p = 0; p < partitions->tail_count; p++)
         take_taps(partitions, p);
-        ec_zero(weights_of(partitions, p) + 2 * bins_of(partitions, p), bins_of(partitions, p));
-    }
 }
 
 void ec_partitions_clear(ec_partitions *partitions) {
     ec_zero(partitions->weights, ROWS * bins_before(partitions, partitions->count));
-    ec_zero(partitions->emphasised, 1 + partitions->count * partitions->hop);
+    ec_zero(partitions->emphasised, emphasised_length(partitions));
     ec_zero(partitions->response, partitions->taps);
 }
