@@ -211,6 +211,7 @@ def _row(result: CallResult, root: Path) -> str:
 
 def _progress_bar() -> Progress:
     console = Console(stderr=True)
+    console.quiet = not console.is_terminal  # older rich ends even a disabled bar with a new line
     return Progress(
         console=console,
         transient=True,

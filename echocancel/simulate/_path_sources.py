@@ -57,6 +57,6 @@ def load_path(source: str, sample_rate: int, *, file_rate: int | None, seed: int
 def _read_array(file: Path) -> Signal:
     try:
         # Mapped, not loaded: a damaged header could otherwise claim all the memory.
-        return np.atleast_1d(np.squeeze(np.lib.format.open_memmap(file, mode="r")))
+        return np.atleast_1d(np.asarray(np.lib.format.open_memmap(file, mode="r")).squeeze())
     except (ValueError, EOFError) as error:
         raise EchoCancelError(f"{file} is not an array of numbers from numpy.save") from error

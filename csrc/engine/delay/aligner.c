@@ -16,7 +16,7 @@ void ec_aligner_init(ec_aligner *aligner, const ec_setup *setup, float max_delay
                         2 * EC_BLOCK);
         ec_history_init(&aligner->aligned[channel], setup->arena, setup->reference_past, EC_BLOCK);
     }
-    if (setup->second_taps)
+    if (setup->second_past)
         ec_history_init(&aligner->second, setup->arena, setup->second_past, EC_BLOCK);
     ec_aligner_nudge(aligner, 0);
 }

@@ -15,7 +15,7 @@ static ec_arena make(ec_aligner *aligner, const ec_vector *vector) {
                       .rate = RATE,
                       .channels = 2,
                       .reference_past = PAST,
-                      .takes_second_echo = true};
+                      .second_past = PAST};
     *aligner = (ec_aligner){0};
     ec_aligner_init(aligner, &setup, 0.1f, 0);
     ec_arena_allocate(&arena);
