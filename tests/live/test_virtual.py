@@ -203,6 +203,23 @@ def test_each_listener_hears_the_clean_audio_from_the_moment_that_it_joins(room)
 
 
 @on("PipeWire")
+def test_stereo_devices_that_are_no_monitors_keep_their_places_in_the_graph(room):
+    stereo = ("channels=2", "channel_map=front-left,front-right")
+    room.pactl("load-module", "module-remap-sink", "sink_name=hifi", "master=room", *stereo)
+    room.pactl(
+        "load-module", "module-remap-source", "source_name=mic", "master=room.monitor", *stereo
+    )
+    room.pactl("set-default-source", "mic")
+    wait_for(lambda: "Default Source: mic" in room.pactl("info"))
+    run = room.live("--monitor", "--output-device", "hifi")
+    room.pactl("set-default-source", "echocancel_mic")
+    run.at(1.5)
+    for role, place in (("microphone", "mic"), ("monitor", "hifi.monitor")):
+        assert room.stream("source-output", f"echocancel.virtual.{role}")[1] == place
+    hold_a_call(room, run, "hifi", "echocancel_mic")
+
+
+@on("PipeWire")
 def test_without_the_native_socket_the_pulse_interface_carries_the_call(room):
     room.environment["PIPEWIRE_REMOTE"] = "absent"  # as in a sandbox
     run = room.live("--virtual")
