@@ -111,13 +111,13 @@ class Card:
 
     def start(self) -> None:
         """Call `check` until `running`, and `close` whatever happens."""
-        groups = [[port] for port in self._ports.values()]
-        if self.speaker_channels and share_a_clock(self.route.mic, self.route.speaker):
-            self._may_split = self.route.mic.system == "ALSA"
-            groups[:2] = [groups[0] + groups[1]]
         if self.route.graph_source:
             self._join_graph(self.route.graph_source)
         else:
+            groups = [[port] for port in self._ports.values()]
+            if self.speaker_channels and share_a_clock(self.route.mic, self.route.speaker):
+                self._may_split = self.route.mic.system == "ALSA"
+                groups[:2] = [groups[0] + groups[1]]
             self._open(groups)
         self._start(self._streams)
         self._checked = time.monotonic()

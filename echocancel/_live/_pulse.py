@@ -64,8 +64,14 @@ def entries(kind: str) -> list[Entry]:
 def placed_streams(kind: str) -> tuple[list[tuple[Entry, str | None]], list[Entry]]:
     """The streams of the sinks or of the sources, each with its device's name, and the devices."""
     streams, devices = entries(_STREAM_KINDS[kind]), entries(kind)
+    return _placed(kind, streams, devices), devices
+
+
+def _placed(
+    kind: str, streams: list[Entry], devices: list[Entry]
+) -> list[tuple[Entry, str | None]]:
     names = {device.index: device["Name"] for device in devices}
-    return [(stream, names.get(stream[kind.title()])) for stream in streams], devices
+    return [(stream, names.get(stream[kind.title()])) for stream in streams]
 
 
 def move(kind: str, index: str, device: str) -> None:
@@ -79,8 +85,10 @@ def move(kind: str, index: str, device: str) -> None:
 
 def devices_with_masters(kind: str) -> list[tuple[Entry, str | None]]:
     """The sinks or the sources, each with the name of the device that it is a filter on."""
-    streams, devices = placed_streams(kind)
+    devices = entries(kind)
     # PulseAudio names the master. On PipeWire a filter's two ends share a link group.
+    any_filter = any(device[_LINK_GROUP] for device in devices)
+    streams = _placed(kind, entries(_STREAM_KINDS[kind]), devices) if any_filter else []
     grouped = {each[_LINK_GROUP]: place for each, place in streams if each[_LINK_GROUP]}
     return [
         (device, device["device.master_device"] or grouped.get(device[_LINK_GROUP]))
