@@ -13,7 +13,7 @@ typedef struct {
     ec_duplex_counts counts;
 } outcome;
 
-/* Both devices record the same numbered samples, and take turns to come first. */
+/* Both devices record the same noise, and take turns to come first. */
 static void run_graph(upset what, int lasting, outcome *o) {
     ec_canceller *canceller;
     ec_create_with(&(ec_config){.sample_rate = RATE, .tail_ms = 16}, &(ec_options){0}, &canceller);
@@ -26,12 +26,13 @@ static void run_graph(upset what, int lasting, outcome *o) {
                                      .in_step = true};
     ec_duplex *duplex = ec_duplex_create(canceller, &config);
     ec_duplex_begin(duplex);
+    uint64_t seed = 1;
     for (int cycle = 0; cycle < CYCLES; cycle++) {
         const upset now_on = cycle >= UPSET && cycle < UPSET + lasting ? what : NOTHING;
         const double now = 1 + (double)cycle * CYCLE / RATE;
         float samples[CYCLE];
         for (int i = 0; i < CYCLE; i++)
-            samples[i] = (float)((cycle * CYCLE + i) * 7919 % 2003) / 4006 - 0.25f;
+            samples[i] = random_noise(&seed) / 4;
         if (now_on != NOBODY_LISTENS)
             ec_duplex_relay_callback(NULL, o->heard[cycle], CYCLE, &now, 0, duplex);
         for (int turn = 0; turn < 2; turn++) {
